@@ -109,6 +109,15 @@ class Prediction(Output):
         without = sum(self._weights[name] for name, own in varying.items() if not set(own) & set(self._names))
         if without >= NOTABLE:
             self.notes.append(f"Models that do not use {over} hold {without:.0%} of the weight, and flatten the curve.")
+        if leaning := [
+            fit.name
+            for fit in (predictor.fit for predictor in predictors)
+            if self._weights.get(fit.name, 0) >= NOTABLE
+            and any(fit.estimates.index.rows[row].name in self._names for row in fit.estimates.leaning)
+        ]:
+            self.notes.append(
+                f"These intervals may be too narrow: they take a boundary as known in {listing(leaning, 3)}."
+            )
         return found
 
     def _curves(self, estimates: Sequence[Estimates]) -> list[_Curve]:

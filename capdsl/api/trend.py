@@ -89,7 +89,8 @@ class Trend(Output):
         times = np.array([layout.elapsed[layout.occasions.index(label)] for label in kept])
         times += 0.0 if isinstance(first, str) else first
         values = estimates.value[rows]
-        covariance = covariances.of([estimates.index.rows[row] for row in rows], values)
+        named = [estimates.index.rows[row] for row in rows]
+        covariance, shifts = covariances.of(named, values), covariances.shifts(named)
         known = bool(np.isfinite(covariance).all())
         if self.weighted and (not known or is_singular(covariance)):
             cause = (
@@ -99,9 +100,11 @@ class Trend(Output):
             return None
         shapes = [shape for shape, terms in TERMS.items() if len(rows) > len(terms)]
         shapes = [shape for shape in shapes if shape != "exponential" or (values > 0).all()]
-        trends = [regress(shape, times, values, covariance, self.weighted) for shape in shapes]
+        trends = [regress(shape, times, values, covariance, self.weighted, shifts) for shape in shapes]
         if not known:
             self.warnings.append(f"{title} has values with no standard error, so the SEs rest on its scatter alone.")
+        if estimates.leaning.intersection(rows):
+            self.warnings.append(f"{title} depends on an estimate on a boundary, which the SEs allow for only roughly.")
         if raised := [trend for trend in trends if trend.se[-1] > 1.001 * trend.regression_se[-1]]:
             plain = listing(f"{trend.regression_se[-1]:.3g} ({trend.shape})" for trend in raised)
             self.warnings.append(

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from capdsl.data.study import Floats, Integers, Layout
+from capdsl.data.study import Booleans, Floats, Integers, Layout
 from capdsl.design.dimensions import Key, anywhere, cells, dimensions, in_order, kind_of
 from capdsl.inference.catalogue import Index, Row
-from capdsl.inference.estimates import Estimates, Status
+from capdsl.inference.estimates import Estimates, Status, Z
 from capdsl.inference.tables import Table
 
 TOLERATED = 0.05
 """An average has no standard error if the models that give it none hold more than this share of the weight."""
+_SCORES = np.linspace(-6, 6, 1201)
+_TAILS = np.array([math.erfc(z / math.sqrt(2)) / 2 for z in _SCORES])
+"""The normal curve as a table, since importing scipy's would slow every small fit."""
 
 
 def average(layout: Layout, models: Sequence[Estimates], weights: Floats) -> tuple[Estimates, Floats]:
@@ -38,7 +43,10 @@ def average(layout: Layout, models: Sequence[Estimates], weights: Floats) -> tup
             index.tables[name] = Table(joined.dims, {key: len(index.rows) + k for k, key in enumerate(joined.cells)})
             index.rows.extend(Row(name, joined.coordinates(key), max(kinds)) for key in joined.cells)
             places.append(np.array(list(joined.cells.values()), np.intp).reshape(-1, len(models)))
-    return _combine(index, models, np.vstack(places), weights)
+    rows = np.vstack(places)
+    combined, present = _combine(index, models, rows, weights)
+    shares = np.where(rows < 0, 0, weights) / np.maximum(present, 1e-300)[:, None]
+    return _beside_boundaries(combined, models, rows, shares), present
 
 
 def join(layout: Layout, name: str, tables: list[Table[int] | None]) -> Table[list[int]]:
@@ -88,3 +96,45 @@ def _combine(index: Index, models: Sequence[Estimates], places: Integers, weight
     variance = np.select([verdict == Status.OK, verdict == Status.FIXED], [variance, 0.0], np.nan)
     value = np.minimum(np.maximum(value, floor), ceiling)
     return Estimates(index, value, variance, floor, ceiling, least, verdict), present @ weights
+
+
+def _beside_boundaries(mean: Estimates, models: Sequence[Estimates], places: Integers, shares: Floats) -> Estimates:
+    """Where a boundary spoils the models' standard errors, the average's interval is made from their intervals."""
+    columns = list(zip(models, places.T, strict=True))
+    leaning = np.column_stack([np.isin(rows, list(model.leaning)) for model, rows in columns])
+    leans = ((shares * leaning).sum(axis=1) > TOLERATED) & (mean.status == Status.OK)
+    spoilt, found = leans | (mean.status == Status.BOUNDARY), {}
+    if spoilt.any():
+        figures = np.stack([np.array([model.value, *model.limits])[:, rows] for model, rows in columns], axis=2)
+        usable = np.where(np.isnan(figures).any(axis=0), 0, shares)
+        chosen = np.flatnonzero(spoilt & (usable.sum(axis=1) > 1 - TOLERATED))
+        value, lower, upper = np.where(usable > 0, figures, 0)[:, chosen]
+        weights = usable[chosen] / usable[chosen].sum(axis=1, keepdims=True)
+        lows = np.clip(-_tail_limit(-value, -upper, -lower, weights), mean.least[chosen], mean.value[chosen])
+        highs = np.clip(_tail_limit(value, lower, upper, weights), mean.value[chosen], mean.ceiling[chosen])
+        found = dict(zip(chosen.tolist(), zip(lows.tolist(), highs.tolist(), strict=True), strict=True))
+    return replace(mean, leaning=frozenset(np.flatnonzero(leans).tolist()), tail_areas=found)
+
+
+@np.errstate(all="ignore")
+def _tail_limit(value: Floats, lower: Floats, upper: Floats, weights: Floats) -> Floats:
+    """For each row, the point above which the models' tail areas average 2.5%.
+
+    On each side of its estimate, a model's tail area is that of the normal curve that puts 2.5% beyond its limit.
+    """
+
+    def beyond(point: Floats) -> Booleans:
+        distance = point[:, None] - value
+        z = np.nan_to_num(Z * distance / np.where(distance > 0, upper - value, value - lower))
+        return (weights * np.interp(z, _SCORES, _TAILS)).sum(axis=1) <= np.interp(Z, _SCORES, _TAILS)
+
+    # The limit lies among the models' own, unless some of those have no end.
+    known = np.where(weights > 0, np.where(np.isinf(upper), value, upper), np.nan)
+    low = np.nanmin(np.where(weights > 0, value, np.nan), axis=1)
+    high = low + 4 * (np.nanmax(known, axis=1) - low)
+    endless = (weights * np.isinf(upper)).sum(axis=1) > TOLERATED
+    for _ in range(60):
+        middle = (low + high) / 2
+        above = beyond(middle)
+        low, high = np.where(above, low, middle), np.where(above, middle, high)
+    return np.where(endless, np.inf, high)

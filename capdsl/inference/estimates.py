@@ -46,6 +46,10 @@ class Estimates:
     status: Integers
     profiles: Mapping[int, tuple[float, float]] = field(default_factory=dict)
     """Profile-likelihood limits by row, which replace the usual ones. NaN is a limit that was not found."""
+    leaning: frozenset[int] = frozenset()
+    """The rows whose standard errors may be too small, since they take an estimate on a boundary as known."""
+    tail_areas: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    """In a model average, limits by row that are made from the models' own limits. They replace the usual ones."""
 
     @cached_property
     def se(self) -> Floats:
@@ -55,9 +59,13 @@ class Estimates:
     def limits(self) -> tuple[Floats, Floats]:
         lower, upper = interval(self.value, self.se, self.floor, self.ceiling)
         lower = np.maximum(lower, np.minimum(self.least, self.value))
-        for row, ends in self.profiles.items():
+        for row, ends in {**self.profiles, **self.tail_areas}.items():
             lower[row], upper[row] = ends
         return lower, upper
+
+    def method(self, row: int) -> str | None:
+        """The kind of a row's interval, unless it is the usual one."""
+        return "profile" if row in self.profiles else "tail-area" if row in self.tail_areas else None
 
     @property
     def reported(self) -> Booleans:
@@ -78,7 +86,7 @@ class Estimates:
                     "upper": upper,
                 }
                 cause = {"cause": status.name.lower()} if status >= Status.DATA else {}
-                method = {"interval": "profile"} if k in self.profiles else {}
+                method = {"interval": kind} if (kind := self.method(k)) else {}
                 yield record | {"status": status.word} | cause | method
 
 

@@ -46,6 +46,8 @@ class Fit:
     """Whether it uses individual covariates."""
     warnings: tuple[str, ...] = ()
     chat: float = 1.0
+    ends: tuple[Floats, ...] = ()
+    """z at the profile limits of the estimates on a boundary: the directions that `root` knows nothing of."""
 
     @cached_property
     def estimates(self) -> Estimates:

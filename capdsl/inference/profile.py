@@ -26,43 +26,25 @@ _ENDLESS = 1e6
 
 
 def with_profiles(catalogue: Catalogue, study: Study, fit: Fit, rows: Iterable[int]) -> Fit:
-    """The fit with profile limits, at its present c-hat, for these rows of the catalogue.
-
-    Rows that are fixed or cannot be estimated are passed over, and so is a fit that did not converge.
-    """
-    estimates = fit.unadjusted
-    wanted = [int(row) for row in rows if estimates.status[row] in (Status.OK, Status.BOUNDARY)]
-    if not wanted or not fit.converged:
+    """The fit with profile limits, at its present c-hat, for these rows of the catalogue."""
+    if not fit.converged:
         return fit
-    profiler, profiles, large = _Profiler(catalogue, study, fit), dict(estimates.profiles), []
-    by_slot: dict[tuple[float, ...], tuple[float, float]] = {}
-    for row in wanted:
-        key = (catalogue.slots[row], estimates.least[row], estimates.ceiling[row])
-        try:
-            if ends := by_slot.get(key) or profiler.limits(row):
-                profiles[row] = by_slot[key] = ends
-        except TooLargeError:
-            large.append(row)
-    found = [row for row in wanted if row in profiles]
-    remarks = {
-        "A limit of the profile interval was not found for": [row for row in found if np.isnan(profiles[row]).any()],
-        "The profile interval has no end for": [row for row in found if np.isinf(profiles[row]).any()],
-        "There are too many animals with covariates for a profile interval of": large,
-    }
-    warnings = [
-        f"{lead} {listing((catalogue.index.rows[row] for row in chosen), 6)}."
-        for lead, chosen in remarks.items()
-        if chosen
-    ]
-    if (gain := fit.neg2lnl - 2 * profiler.lowest) > 0.01:
-        warnings.append(f"Profiling found a -2lnL lower by {gain:.2f}, so this is a local optimum. Do not rely on it.")
-    return replace(fit, unadjusted=replace(estimates, profiles=profiles), warnings=(*fit.warnings, *warnings))
+    profiler = Profiler(catalogue, study, fit)
+    profiler.add(rows)
+    return profiler.result()
 
 
-class _Profiler:
+class Profiler:
+    """It gathers the profile limits of a fit that has converged."""
+
     def __init__(self, catalogue: Catalogue, study: Study, fit: Fit) -> None:
         model = catalogue.model
         self.catalogue, self.fit, self.likelihood = catalogue, fit, Likelihood(model, study)
+        self.ends: list[Floats] = []
+        """The coefficients at each limit found so far."""
+        self._profiles: dict[int, tuple[float, float]] = {}
+        self._by_slot: dict[tuple[float, ...], tuple[float, float]] = {}
+        self._large: list[int] = []
         self.lowest, self._parameters = fit.neg2lnl / 2, np.unique(catalogue.slots[catalogue.parameters])
         self.centre = centre = starting_point(self.likelihood)
         curved = fit.root / np.linalg.norm(fit.root, axis=0)
@@ -74,6 +56,37 @@ class _Profiler:
         if model.family.multimodal or model.design.uses("mixture") or model.layout.unobserved:
             starts += list(centre + np.random.default_rng(4).normal(0, 1, (6, model.size)))
         self.starts = [self._possible(z) for z in starts]
+
+    def add(self, rows: Iterable[int]) -> None:
+        """Rows that are fixed or cannot be estimated are passed over."""
+        estimates = self.fit.unadjusted
+        for row in (int(row) for row in rows if estimates.status[row] in (Status.OK, Status.BOUNDARY)):
+            key = (self.catalogue.slots[row], estimates.least[row], estimates.ceiling[row])
+            try:
+                if ends := self._by_slot.get(key) or self._limits(row):
+                    self._profiles[row] = self._by_slot[key] = ends
+            except TooLargeError:
+                self._large.append(row)
+
+    def result(self) -> Fit:
+        """The fit with the limits gathered, and warnings of what went wrong on the way."""
+        fit, found = self.fit, self._profiles
+        remarks = {
+            "A limit of the profile interval was not found for": [row for row in found if np.isnan(found[row]).any()],
+            "The profile interval has no end for": [row for row in found if np.isinf(found[row]).any()],
+            "There are too many animals with covariates for a profile interval of": self._large,
+        }
+        warnings = [
+            f"{lead} {listing((self.catalogue.index.rows[row] for row in chosen), 6)}."
+            for lead, chosen in remarks.items()
+            if chosen
+        ]
+        if (gain := fit.neg2lnl - 2 * self.lowest) > 0.01:
+            warnings.append(
+                f"Profiling found a -2lnL lower by {gain:.2f}, so this is a local optimum. Do not rely on it."
+            )
+        estimates = replace(fit.unadjusted, profiles={**fit.unadjusted.profiles, **found})
+        return replace(fit, unadjusted=estimates, warnings=(*fit.warnings, *warnings))
 
     def _possible(self, z: Floats) -> Floats:
         """The point, or the first on the way to the centre at which the histories are possible."""
@@ -93,7 +106,7 @@ class _Profiler:
         flat = directions[:, curvatures < 1e-8]
         return self._possible(self._pulled_in(z, flat @ flat.T)) if flat.size else None
 
-    def limits(self, row: int) -> tuple[float, float] | None:
+    def _limits(self, row: int) -> tuple[float, float] | None:
         """None for a value that the data fix, as n/p is where nothing was caught."""
         tether, estimates = Tether(self.catalogue, self.likelihood, row, self.covariance), self.fit.estimates
         if not tether.movable:
@@ -106,6 +119,7 @@ class _Profiler:
             side = _Side(tether, direction, direction * value, direction * float(edge), step, self.fit)
             ends.append(direction * side.limit(self.starts, self.loosened) + 0.0)
             self.lowest = min(self.lowest, side.lowest)
+            self.ends += [] if side.end is None else [side.end[: len(self.centre)]]
         # A search that could move the value neither way has not measured it.
         return (math.nan, math.nan) if ends[1] - ends[0] < 1e-9 * abs(value) else (ends[0], ends[1])
 
@@ -122,6 +136,8 @@ class _Side:
     """A first guess at the distance to the limit."""
     fit: Fit
     lowest: float = math.inf
+    end: Floats | None = None
+    """The coefficients at the limit, once it is found away from the estimate."""
 
     def __post_init__(self) -> None:
         self.base, self.rise = self.fit.neg2lnl / 2, self.fit.chat * CHI_SQUARE / 2
@@ -145,7 +161,8 @@ class _Side:
                 continue
             if (end := self._follow(point, start)) is None or end.value <= best:
                 continue
-            if (best := end.value) == self.edge:
+            best, self.end = end.value, end.z
+            if best == self.edge:
                 break
             target = max(best, self.estimate + 1e-3 * min(self.step, self.edge - self.estimate))
             slope = end.slope if end.height > self.base + 0.99 * self.rise else self.rise / self._scale(target)

@@ -11,17 +11,15 @@ import numpy as np
 from capdsl.data.study import Floats
 from capdsl.engine.problem import Problem, model_name
 from capdsl.errors import CapdslError, FitError
+from capdsl.inference.boundaries import with_intervals
 from capdsl.inference.catalogue import Catalogue
 from capdsl.inference.estimates import Status
 from capdsl.inference.fit import Fit, fit_model, saturated_histories
-from capdsl.inference.profile import with_profiles
 from capdsl.language import syntax
 from capdsl.parallel.workers import Workers
 
 NOTABLE = 0.01
-"""A model with at least this weight has its warnings printed, and its boundary estimates profiled."""
-_PROFILE_BUDGET = 2000
-"""Boundary estimates times coefficients, above which profiles take minutes and are made only when asked for."""
+"""A model with at least this weight has its warnings printed, and profile intervals where a boundary calls for them."""
 
 
 @dataclass(frozen=True)
@@ -78,11 +76,14 @@ class Ranking:
 
     def with_chat(self, chat: float) -> Ranking:
         """Profile intervals depend on c-hat, and are dropped."""
-        changed = [replace(fit, chat=chat, unadjusted=replace(fit.unadjusted, profiles={})) for fit in self.fits]
+        changed = [
+            replace(fit, chat=chat, ends=(), unadjusted=replace(fit.unadjusted, profiles={}, leaning=frozenset()))
+            for fit in self.fits
+        ]
         return replace(self._replacing(self.fits, changed), chat=chat)
 
     def with_profiles(self, workers: Workers, everything: bool) -> Ranking:
-        """With profile intervals for everything, or for the boundary estimates of the models that carry weight."""
+        """With profile intervals for everything, or for what a boundary affects in the models that carry weight."""
         chosen = [
             fit
             for fit, weight in zip(self.fits, self.weights, strict=True)
@@ -100,13 +101,7 @@ class Ranking:
 
 @np.errstate(all="ignore")
 def _profile(problem: Problem, everything: bool, fit: Fit) -> Fit:
-    catalogue = Catalogue(problem.compile(fit.written))
-    sizes = np.array([row.name == "N" for row in catalogue.index.rows], np.bool_)
-    rows = everything | ((fit.unadjusted.status == Status.BOUNDARY) & (catalogue.parameters | sizes))
-    if not everything and (count := len(np.unique(catalogue.slots[rows]))) * len(fit.z) > _PROFILE_BUDGET:
-        warning = f"Profiling {count} estimates on a boundary would be slow. To wait for it, use --profile."
-        return replace(fit, warnings=(*fit.warnings, warning))
-    return with_profiles(catalogue, problem.study, fit, np.flatnonzero(rows).tolist())
+    return with_intervals(Catalogue(problem.compile(fit.written)), problem.study, fit, everything)
 
 
 def fit_set(problem: Problem, workers: Workers) -> Ranking:

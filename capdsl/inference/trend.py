@@ -11,7 +11,7 @@ from capdsl.data.study import Floats, Integers
 from capdsl.engine.problem import Problem
 from capdsl.inference.averaging import TOLERATED
 from capdsl.inference.catalogue import Catalogue, Evaluation, Row
-from capdsl.inference.estimates import Status
+from capdsl.inference.estimates import Status, Z
 from capdsl.inference.fit import Fit
 
 TERMS = {"linear": ("level", "slope"), "exponential": ("level", "rate"), "quadratic": ("level", "slope", "curvature")}
@@ -42,13 +42,19 @@ def _curve(shape: str, coefficients: Floats, times: Floats) -> Floats:
     return np.exp(values) if shape == "exponential" else values
 
 
-def regress(shape: str, times: Floats, values: Floats, covariance: Floats, weighted: bool) -> Regression:
-    """Ordinary least squares, or generalised least squares with the variance `covariance + process_sd² I`."""
+def regress(
+    shape: str, times: Floats, values: Floats, covariance: Floats, weighted: bool, shifts: Sequence[Floats] = ()
+) -> Regression:
+    """Ordinary least squares, or generalised least squares with the variance `covariance + process_sd² I`.
+
+    `shifts` are errors that the covariance lacks. Each has rival columns, of which a coefficient takes the worst.
+    """
     centre, y = float(times.mean()), values
     design = np.vander(times - centre, len(TERMS[shape]), increasing=True)
     df, process = len(times) - design.shape[1], None
     if shape == "exponential":
         y, covariance = np.log(values), covariance / np.outer(values, values)
+        shifts = [shift / values[:, None] for shift in shifts]
     if weighted:
         process = _process_variance(design, y, covariance, df)
         solver, _ = _weighted(design, y, covariance + process * np.eye(len(y)))
@@ -58,10 +64,11 @@ def regress(shape: str, times: Floats, values: Floats, covariance: Floats, weigh
         variance = ((y - design @ solver @ y) ** 2).sum() / df * (solver**2).sum(axis=1)
     coefficients, spread = solver @ y, ((values - values.mean()) ** 2).sum()
     left = ((values - _curve(shape, coefficients, times - centre)) ** 2).sum()
+    unseen = sum(((solver @ shift) ** 2).max(axis=1) for shift in shifts)
     return Regression(
         shape,
         coefficients,
-        np.sqrt(np.fmax(variance, np.diag(solver @ covariance @ solver.T))),
+        np.sqrt(np.fmax(variance + weighted * unseen, np.diag(solver @ covariance @ solver.T) + unseen)),
         np.sqrt(variance),
         df,
         centre,
@@ -101,6 +108,7 @@ class Covariances:
         kept = [k for k, fit in enumerate(fits) if name in fit.estimates.index.tables]
         self.fits, self.weights, self.name = [fits[k] for k in kept], np.maximum(weights[kept], 1e-300), name
         self.roots: list[dict[int, Floats]] = []
+        self._moves: list[Floats] = []
         for fit in self.fits:
             catalogue, rows = (
                 Catalogue(problem.compile(fit.written)),
@@ -109,6 +117,8 @@ class Covariances:
             point, slots = Evaluation(catalogue, problem.study, fit.z), catalogue.slots[rows]
             root = np.hstack([point.jacobian(slots) @ fit.root, point.noise(slots)]) * fit.chat**0.5
             self.roots.append(dict(zip(rows, root, strict=True)))
+            moves = [Evaluation(catalogue, problem.study, z).estimates - fit.estimates.value for z in fit.ends]
+            self._moves.append(np.array([np.where(fit.estimates.status < Status.DATA, move, 0) for move in moves]))
 
     def of(self, cells: Sequence[Row], means: Floats) -> Floats:
         """Σ w (V + d dᵀ), d being a model's distance from the means. NaN if too much weight has no variance."""
@@ -124,6 +134,17 @@ class Covariances:
         if shares[0] <= (1 - TOLERATED) * shares[2]:
             return within * np.nan
         return within / shares[0] + between / shares[1]
+
+    def shifts(self, cells: Sequence[Row]) -> list[Floats]:
+        """For each model in which the cells lean on a boundary, how they move out to the ends of its profiles.
+
+        A move is divided by z to make it a standard error, and scaled so that its square has the model's weight.
+        """
+        return [
+            moves[:, rows].T * (weight / self.weights.sum()) ** 0.5 / Z
+            for fit, weight, moves in zip(self.fits, self.weights, self._moves, strict=True)
+            if (rows := self._rows(fit, cells)) is not None and fit.estimates.leaning.intersection(rows.tolist())
+        ]
 
     def _rows(self, fit: Fit, cells: Sequence[Row]) -> Integers | None:
         table = fit.estimates.index.tables[self.name]

@@ -124,16 +124,16 @@ def estimate_lines(
             status, value = Status(estimates.status[row]), estimates.value[row]
             figures = [value, estimates.se[row], lower[row], upper[row]]
             decimals = places(value) if 1e-4 <= abs(value) < 1e9 or not value else None
-            profiled = row in estimates.profiles
-            size = 4 if status == Status.OK or profiled else status < Status.DATA
+            method = estimates.method(row)
+            size = 4 if status == Status.OK or method else status < Status.DATA
             shown = ["inf" if figure == np.inf else number(figure, decimals) for figure in figures[:size]]
             remark = {Status.OK: "", Status.DATA: "not estimable from these data", Status.MODEL: "confounded"}.get(
                 status, status.word
             )
             if merged and not k:
                 remark = f"{remark} (much the same in each {' and '.join(merged)})".strip()
-            if profiled:
-                remark = f"{remark}; profile interval".removeprefix("; ")
+            if method:
+                remark = f"{remark}; {method} interval".removeprefix("; ")
             if weights is not None and weights[row] < 0.995:
                 remark = f"{remark} (models with weight {weights[row]:.2f})".strip()
             rows.append([name * (k == 0), place(table, key), *shown, *[""] * (4 - len(shown)), remark])

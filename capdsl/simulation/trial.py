@@ -157,10 +157,11 @@ class Trial:
             fit = fit_model(catalogue, study, explain=False)
             if not fit.converged:
                 return "the search did not converge"
-            # An estimate on a boundary has no standard error, yet its likelihood may well rule out the value tested.
-            rows = {row for row in self._detected[:, model].tolist() if row >= 0}
-            edged = [row for row in sorted(rows) if fit.unadjusted.status[row] == Status.BOUNDARY]
-            return with_profiles(catalogue, study, fit, edged) if edged else fit
+            # An estimate on a boundary has no standard error, and those of the others take it as known.
+            edged = fit.unadjusted.status == Status.BOUNDARY
+            beside = edged[catalogue.parameters].any()
+            rows = sorted({row for row in self._detected[:, model].tolist() if row >= 0 and (beside or edged[row])})
+            return with_profiles(catalogue, study, fit, rows) if rows else fit
         except CapdslError as error:
             return error.message
         except np.linalg.LinAlgError:

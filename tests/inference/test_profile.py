@@ -12,7 +12,7 @@ from scipy.stats import chi2
 from support import inp, problem
 
 import capdsl
-from capdsl.inference import ranking, tether
+from capdsl.inference import boundaries, tether
 from capdsl.inference.catalogue import Catalogue
 from capdsl.inference.estimates import Status
 from capdsl.inference.fit import fit_model
@@ -166,7 +166,7 @@ def test_a_move_that_is_needed_only_at_the_limit_leaves_its_boundary(tmp_path):
 def test_a_large_model_has_its_boundary_estimates_profiled_only_when_asked(tmp_path, monkeypatch):
     analysis = capdsl.parse("phi(.) p(.)", inp(tmp_path, "111 3; 101 4; 011 2;"))
     assert "profile interval" in str(analysis.fit())
-    monkeypatch.setattr(ranking, "_PROFILE_BUDGET", 1)
+    monkeypatch.setattr(boundaries, "_BUDGET", 1)
     passed_over, asked = str(analysis.fit()), str(analysis.fit(profile=True))
     assert "would be slow" in passed_over and "0.8869" not in passed_over
     assert "would be slow" not in asked and "0.8869" in asked

@@ -108,6 +108,18 @@ def test_a_detected_estimate_on_a_boundary_is_judged_by_its_profile():
     assert (found["boundary"], found["intervals"], found["coverage"], found["mean"]) == (4, 0, None, 1)
 
 
+def test_a_detected_estimate_beside_a_boundary_is_judged_by_its_profile():
+    lines = ["family cjs", "occasions 1..5", "scenario phi(0.98) p(0.2) marked(25)", "phi(.) p(.)"]
+    result = study(*lines, "detect p < 0.3", replicates=8)
+    drawing, kinds = Experiment(problem(lines), 8, 1, None, None).trial(0), set()
+    for number, upper in enumerate(result.replicates("p")["upper"]):
+        edged = result.replicates("phi")["status"][number] == "boundary"
+        fit = capdsl.parse([*lines[:2], lines[3]], Data(drawing.study(number), "")).fit(profile=edged)
+        assert upper == pytest.approx(fit.estimates.query("parameter == 'p'")["upper"].item(), rel=1e-4)
+        kinds.add(edged)
+    assert kinds == {True, False}
+
+
 def test_confounded_and_fixed_values_show_nothing():
     varying, fixed, _ = entries(*CJS, "phi(t) p(t)", "phi(0.8) p(.)", "detect phi[t=4] > 0.01")
     last = estimate(varying, "phi", time=4)

@@ -1,0 +1,76 @@
+"""Intervals in a fit that ends on a boundary, both of the estimates that are there and of those that lean on them.
+
+The Hessian knows nothing of a direction that a boundary has stopped. So with survival at 1, the standard error of
+growth is what it would be if survival were known to be 1, and that can be half of what the data support.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from capdsl.data.study import Booleans, Floats, Study
+from capdsl.errors import listing
+from capdsl.inference.catalogue import Catalogue, Evaluation
+from capdsl.inference.estimates import Status
+from capdsl.inference.fit import Fit
+from capdsl.inference.profile import Profiler
+
+_BUDGET = 2000
+"""Estimates times coefficients, above which profiles take minutes and are made only when asked for."""
+_LEAN = 0.5
+"""A shift of this share of the way to a limit widens the interval by at most √(1 + 0.5²), or 12%."""
+
+
+def with_intervals(catalogue: Catalogue, study: Study, fit: Fit, everything: bool) -> Fit:
+    """The fit with profile limits where a boundary calls for them, or for `everything` however long that takes."""
+    if not fit.converged:
+        return fit
+
+    def count(rows: Booleans) -> int:
+        return len(np.unique(catalogue.slots[rows]))
+
+    def slow(rows: Booleans) -> bool:
+        return not everything and count(rows) * len(fit.z) > _BUDGET
+
+    sizes = np.array([row.name == "N" for row in catalogue.index.rows], np.bool_)
+    edged = (fit.unadjusted.status == Status.BOUNDARY) & (catalogue.parameters | sizes)
+    if slow(edged):
+        return _warned(
+            fit,
+            f"Profiling {count(edged)} estimates on a boundary would be slow, and other intervals take them as known. "
+            "To wait for it, use --profile.",
+        )
+    profiler = Profiler(catalogue, study, fit)
+    profiler.add(np.flatnonzero(edged))
+    ends = tuple(profiler.ends)
+    leaning = _leaning(catalogue, study, fit, ends)
+    remedy = "For intervals that allow for it, use --profile."
+    if not slow(edged | leaning):
+        profiler.add(np.flatnonzero((everything | leaning) & ~edged))
+        remedy = "Their intervals allow for it."
+    fit, rows = profiler.result(), np.flatnonzero(leaning).tolist()
+    if not rows:
+        return fit
+    names = listing(dict.fromkeys(catalogue.index.rows[row].name for row in rows))
+    return _warned(
+        replace(fit, ends=ends, unadjusted=replace(fit.unadjusted, leaning=frozenset(rows))),
+        f"Standard errors take the boundary as known, and some may be too small, among those of {names}. {remedy}",
+    )
+
+
+def _leaning(catalogue: Catalogue, study: Study, fit: Fit, ends: Sequence[Floats]) -> Booleans:
+    """The estimates that move far within their own intervals as one on a boundary goes to the end of its profile."""
+    estimates = fit.estimates
+    low, high = (estimates.value + _LEAN * (limit - estimates.value) for limit in estimates.limits)
+    moved = np.zeros(len(estimates.value), np.bool_)
+    for z in ends:
+        values = Evaluation(catalogue, study, z).estimates
+        moved |= (values < low) | (values > high)
+    return moved & (estimates.status == Status.OK)
+
+
+def _warned(fit: Fit, warning: str) -> Fit:
+    return replace(fit, warnings=(*fit.warnings, warning))
