@@ -10,6 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import capdsl
 from capdsl.api.output import Output, Records, frame
 from capdsl.api.simulate import check_seed
 from capdsl.engine.problem import Problem, model_name
@@ -57,9 +58,17 @@ def power(
 class Power(Output):
     """Each model under each scenario and, if there are several, the one that is best by AICc in each replicate."""
 
-    def __init__(self, experiment: Experiment, samples: list[Sample], resumed: int) -> None:
+    def __init__(self, experiment: Experiment, samples: list[Sample], resumed: int, version: str) -> None:
         self._problem, self._samples, self._inputs = experiment.problem, samples, experiment.problem.inputs
         self._models, self._seed, self._resumed = experiment.models, experiment.seed, resumed
+        self._notes = []
+        if version != capdsl.__version__:
+            self._notes.append(
+                f"The checkpoint was begun by capdsl {version}, and this is {capdsl.__version__}. "
+                "Its replicates are kept as they were computed. To compute them again, name another file."
+            )
+        if self._problem.script.chat:
+            self._notes.append("`chat` was not applied, since simulated animals are not overdispersed.")
         self._entries = [
             Performance(sample, r, BEST if r.model is None else model_name(self._models[r.model]), self._seed)
             for sample in samples
@@ -89,7 +98,8 @@ class Power(Output):
         }
 
     def to_dict(self) -> dict[str, Any]:
-        return {"format": 1, "family": self._problem.family.name, "seed": self._seed, "scenarios": self._records}
+        head = {"format": 1, "family": self._problem.family.name, "seed": self._seed}
+        return head | {"notes": list(self._notes), "scenarios": self._records}
 
     def _tables(self) -> dict[str, Records]:
         tables: dict[str, Records] = {"power": [], "estimates": [], "catch": [], "realised": []}
@@ -203,10 +213,8 @@ class Power(Output):
     def summary(self, *, show: Collection[str] = (), everything: bool = False) -> str:
         """The main quantities, or those in `show`; with `everything`, all of them under every model."""
         notes = [f"{self._resumed:,} replicates were read from the checkpoint."] * bool(self._resumed)
-        if self._problem.script.chat:
-            notes.append("`chat` was not applied, since simulated animals are not overdispersed.")
         study = power_text.Report(self._problem, self._models, self._entries, self._records, everything)
-        return "\n".join(study.lines(show, notes))
+        return "\n".join(study.lines(show, notes + self._notes))
 
     def __repr__(self) -> str:
         return self.summary()

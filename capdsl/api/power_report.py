@@ -55,7 +55,7 @@ def power_report(power: Power, path: str | PathLike[str]) -> None:
     ]
     notes = [
         *problem.notes,
-        *["`chat` was not applied, since simulated animals are not overdispersed."] * bool(script.chat),
+        *found["notes"],
         *[f"The models do not see {listing(word.text for word in script.hidden)}."] * bool(script.hidden),
         *["'best' is the model with the lowest AICc in each replicate, and the one that is plotted."] * several,
     ]

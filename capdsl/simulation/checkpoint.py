@@ -10,7 +10,6 @@ import time
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -33,9 +32,10 @@ _CHANGES = {
     "replicates": "the number of replicates has",
     "scenario": "the choice of scenario has",
     "model": "the choice of model has",
-    "version": "capdsl's version has",
     "records": "what a replicate records has",
 }
+_AXES = ("occasions", "intervals", "samples", "time", "secondary", "states", "factors", "groups")
+"""Named one by one, so that a field added to the layout leaves the digests of stored files as they were."""
 
 
 def digest(*parts: object) -> str:
@@ -52,10 +52,11 @@ def fingerprints(problem: Problem) -> dict[str, str]:
 
 
 def _of_data(study: Study) -> str:
+    axes = [getattr(study.layout, name) for name in _AXES]
     covariates = {name: (table.axes, dict(table.values)) for name, table in study.layout.covariates.items()}
     named = [part for item in (*study.individual.items(), *study.tables.items()) for part in item]
     animals = (study.histories, study.counts, study.lost, study.group)
-    return digest(replace(study.layout, covariates={}), covariates, *animals, *named)
+    return digest(axes, covariates, *animals, *named)
 
 
 class Checkpoint:
@@ -63,6 +64,8 @@ class Checkpoint:
 
     def __init__(self, path: Path, about: Mapping[str, Any], inputs: tuple[Path, ...]) -> None:
         self.path, self._about, self._synced = path, about, time.monotonic()
+        self.version = str(about["version"])
+        """That of the release which began the file, once it has been read."""
         with self._faults():
             if not path.exists() or (path.is_file() and not path.stat().st_size):
                 write_file(path, json.dumps({"format": FORMAT, "kind": _KIND, **about}) + "\n", inputs)
@@ -116,8 +119,9 @@ class Checkpoint:
             raise DataError(message, None, afresh)
         for key, subject in _CHANGES.items():
             if header.get(key) != self._about[key]:
-                was = f" from {header.get(key)}" if key in ("seed", "replicates", "version") else ""
+                was = f" from {header.get(key)}" if key in ("seed", "replicates") else ""
                 raise DataError(f"cannot resume from '{self.path}': {subject} changed{was}", None, afresh)
+        self.version = str(header.get("version"))
 
     @contextmanager
     def _faults(self) -> Iterator[None]:

@@ -64,8 +64,8 @@ class Experiment:
         return self.trial(case).run(replicate)
 
 
-def run(experiment: Experiment, workers: Workers, path: Path | None) -> tuple[list[Sample], int]:
-    """The scenarios' samples, and how many of their replicates the checkpoint already held."""
+def run(experiment: Experiment, workers: Workers, path: Path | None) -> tuple[list[Sample], int, str]:
+    """The scenarios' samples, how many replicates the checkpoint already held, and the release that began it."""
     replicates, models = experiment.replicates, len(experiment.models)
     # Every scenario is compiled first, so that a fault in the last does not wait for the rest to be run.
     outlines = [experiment.trial(case).outline for case in reversed(range(len(experiment.cases)))][::-1]
@@ -91,7 +91,7 @@ def run(experiment: Experiment, workers: Workers, path: Path | None) -> tuple[li
             samples[number // replicates].keep(number % replicates, replicate)
             if checkpoint:
                 checkpoint.append(number, replicate)
-    return samples, resumed
+    return samples, resumed, checkpoint.version if checkpoint and resumed else capdsl.__version__
 
 
 def _about(experiment: Experiment, outlines: list[Outline]) -> dict[str, Any]:
@@ -102,5 +102,17 @@ def _about(experiment: Experiment, outlines: list[Outline]) -> dict[str, Any]:
         "scenario": digest(*(case.name for case in experiment.cases)),
         "model": [problem.models.index(model) + 1 for model in experiment.models],
         "version": capdsl.__version__,
-        "records": digest(*(outline.dtype.descr for outline in outlines)),
+        "records": digest(*map(_contents, outlines)),
     }
+
+
+def _contents(outline: Outline) -> object:
+    """Where each value stands in a record. Sizes alone would let values that had changed places be misread."""
+    places = [
+        (str(row), columns, truth)
+        for reading in outline.readings
+        for row, columns, truth in zip(
+            reading.index.rows, reading.columns.tolist(), reading.truths.tolist(), strict=True
+        )
+    ]
+    return outline.dtype.descr, places

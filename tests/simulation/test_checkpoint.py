@@ -1,15 +1,19 @@
 """Resuming a power study."""
 
 import json
+import shutil
+from pathlib import Path
 
 import pytest
 
+import capdsl
 from capdsl.api.loading import open_problem
 from capdsl.api.power import power
 from capdsl.errors import DataError
 from capdsl.parallel.workers import Workers
 from capdsl.simulation.trial import Trial
 
+STORED = Path(__file__).with_name("stored")
 FILES = {
     "a.cap": 'family cjs\ndata "a.inp"\ncovariates "a.csv"\nscenario phi(0.8 | 0.6) p(= effort)\nphi(.) p(. | 1)\n',
     "a.inp": "1101 30;\n0110 20;\n0011 20;\n",
@@ -77,7 +81,7 @@ def test_damaged_records_are_computed_again(folder, damage):
         (None, {"model": "1"}, "choice of model"),
         (None, {"scenario": "phi(0.8) p(= effort)"}, "choice of scenario"),
         (("run.jsonl", '"format": 1', '"format": 2'), {}, "has format 2"),
-        (("run.jsonl", '"version": "', '"version": "0'), {}, "version has changed"),
+        (("run.jsonl", '"records": "', '"records": "0'), {}, "what a replicate records has changed"),
     ],
 )
 def test_it_refuses_to_resume_another_run(folder, edit, options, message):
@@ -88,6 +92,30 @@ def test_it_refuses_to_resume_another_run(folder, edit, options, message):
     with pytest.raises(DataError, match=message):
         run(folder, **options)
     assert (folder / "run.jsonl").read_bytes() == before
+
+
+def test_a_later_release_resumes_and_says_so(folder, monkeypatch):
+    whole, path, first = run(folder).to_dict(), folder / "run.jsonl", capdsl.__version__
+    path.write_bytes(b"".join(path.read_bytes().splitlines(keepends=True)[:5]))
+    monkeypatch.setattr(capdsl, "__version__", "99.0")
+    resumed = run(folder)
+    assert resumed.to_dict()["scenarios"] == whole["scenarios"] and whole["notes"] == []
+    assert f"begun by capdsl {first}, and this is 99.0" in resumed.to_dict()["notes"][0]
+    assert "4 replicates were read" in repr(resumed) and "begun by capdsl" in repr(resumed)
+
+
+@pytest.mark.parametrize("name", ["format1_popan", "format1_multistate"])
+def test_a_checkpoint_of_a_past_release_opens_whole(name, tmp_path, monkeypatch):
+    """These files are never made again. A change that they do not survive needs a migration."""
+    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
+    monkeypatch.delattr(Trial, "run")
+    result = capdsl.load(tmp_path / f"{name}.cap").power(replicates=3, checkpoint=tmp_path / f"{name}.jsonl", jobs=1)
+    assert (tmp_path / f"{name}.jsonl").read_bytes() == (STORED / f"{name}.jsonl").read_bytes()
+    stored = json.loads((STORED / f"{name}.json").read_text())
+    for now, then in zip(result.to_dict()["scenarios"], stored, strict=True):
+        assert now["power"] == then["power"]
+        means = {f"{row['parameter']} {row['at']}": row["mean"] for row in now["estimates"]}
+        assert {key: means[key] for key in then["means"]} == pytest.approx(then["means"], rel=1e-12)
 
 
 def test_the_files_may_move(folder):
