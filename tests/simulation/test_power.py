@@ -223,9 +223,9 @@ def carroll(file, scenario):
     return entry
 
 
-def as_published(share):
+def as_published(share, replicates=150):
     """Within three Monte Carlo errors of a figure that is itself rounded."""
-    return pytest.approx(share, abs=3 * math.sqrt(share * (1 - share) / 150) + 0.005)
+    return pytest.approx(share, abs=3 * math.sqrt(share * (1 - share) / replicates) + 0.005)
 
 
 def test_a_slice_of_carrolls_table_1():
@@ -242,6 +242,14 @@ def test_carrolls_power_needs_the_fits_that_end_at_lambda_equal_to_phi():
     growth = estimate(entry, "lambda")
     assert growth["boundary"] > 0.15 * 150 and growth["intervals"] == 150
     assert entry["power"]["lambda != 1.1"] == as_published(0.95)
+
+
+def test_carrolls_lowest_power_is_that_of_symmetric_intervals_without_the_boundary_fits():
+    result = power(open_problem(MODELS / "carroll_tonga_annual.cap"), Workers(1), replicates=400, scenario="T1")
+    growth, survival = result.replicates("lambda"), result.replicates("phi")
+    kept = growth[(growth.status == "ok") & (survival.status == "ok")]
+    share = (abs(kept.estimate - 1) > 1.96 * kept.se).mean()
+    assert share == as_published(0.04, len(kept)) and share < result.power["power"][0] / 2
 
 
 def test_an_abundance_with_no_truth_is_printed_only_on_request():
