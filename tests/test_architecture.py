@@ -5,6 +5,7 @@ from support import ROOT
 LAYERS = [
     "errors",
     "limits",
+    "interrupts",
     "language",
     "data",
     "design",

@@ -13,6 +13,7 @@ from capdsl.engine.problem import Problem
 from capdsl.errors import CapdslError, DataError, FitError, choices
 from capdsl.inference.estimates import Status, finite
 from capdsl.inference.ranking import Ranking
+from capdsl.interrupts import heeded
 from capdsl.parallel.workers import Workers
 from capdsl.report import bootstrap_text, fit_text
 from capdsl.report.bootstrap_text import Run
@@ -103,6 +104,7 @@ class Bootstrap(Output):
         return self.summary()
 
 
+@heeded
 def bootstrap(
     ranking: Ranking,
     workers: Workers,

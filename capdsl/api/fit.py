@@ -6,10 +6,12 @@ from capdsl.api import chat as chats
 from capdsl.api.results import Results
 from capdsl.engine.problem import Problem
 from capdsl.inference.ranking import fit_set
+from capdsl.interrupts import heeded
 from capdsl.parallel.workers import Workers
 from capdsl.simulation.hidden import as_seen
 
 
+@heeded
 def fit(problem: Problem, workers: Workers, chat: float | str | None = None, profile: bool = False) -> Results:
     """`chat` takes the place of the file's `chat` statement. `profile` gives every estimate a profile interval."""
     problem = as_seen(problem)

@@ -17,6 +17,7 @@ from capdsl.inference.estimates import finite
 from capdsl.inference.gof import Battery, obstacle, run_tests
 from capdsl.inference.ranking import Ranking, fit_set
 from capdsl.inference.remedies import remedies, significant
+from capdsl.interrupts import heeded
 from capdsl.parallel.workers import Workers
 from capdsl.report import gof_text
 from capdsl.report.fit_text import heading
@@ -152,6 +153,7 @@ def sensitivity(ranking: Ranking, values: Sequence[float] | None = None) -> Sens
     return Sensitivity(ranking, chats.check_values([*_GRID, ranking.chat] if values is None else list(values)))
 
 
+@heeded
 def gof(
     problem: Problem,
     workers: Workers,

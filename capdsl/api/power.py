@@ -16,6 +16,7 @@ from capdsl.api.simulate import check_seed
 from capdsl.engine.problem import Problem, model_name
 from capdsl.errors import CapdslError, choices, listing
 from capdsl.inference.estimates import Status, finite
+from capdsl.interrupts import heeded
 from capdsl.language.printer import format_expression, format_number
 from capdsl.language.script import Detect
 from capdsl.language.syntax import Label
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 
+@heeded
 def power(
     problem: Problem,
     workers: Workers,

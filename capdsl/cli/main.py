@@ -14,10 +14,11 @@ import typer
 import capdsl
 from capdsl.cli import commands
 from capdsl.errors import CapdslError
+from capdsl.interrupts import heeded
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 for _module in pkgutil.iter_modules(commands.__path__):
-    app.command(_module.name)(import_module(f"{commands.__name__}.{_module.name}").command)
+    app.command(_module.name)(heeded(import_module(f"{commands.__name__}.{_module.name}").command))
 
 
 def _version(asked: bool) -> None:
@@ -34,7 +35,7 @@ def _about(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exits with 0, with 2 for a fault in the input, or with 1 for a fit that failed."""
+    """Exits with 0, with 2 for a fault in the input, with 1 for a fit that failed, or with 130 after Ctrl-C."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
@@ -45,6 +46,12 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(error.exit_status)
 
 
+def _report_unless_interrupt(lost: sys.UnraisableHookArgs) -> None:
+    """A Ctrl-C that was lost in a finaliser or a callback needs no traceback, since `heeded` raises it again."""
+    if lost.exc_type is not KeyboardInterrupt:
+        sys.__unraisablehook__(lost)
+
+
 def program() -> None:
     """The command as a process of its own, which is free to tune the interpreter for a short run."""
     # The matrices are small, and the cores are better spent on whole fits.
@@ -52,6 +59,7 @@ def program() -> None:
     os.environ["CAPDSL_OWNS_PROCESS"] = "1"
     # Importing numba and recording a tape make many objects that all survive, so collecting often only costs time.
     gc.set_threshold(200_000, 5, 5)
+    sys.unraisablehook = _report_unless_interrupt
     try:
         main()
     finally:

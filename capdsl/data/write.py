@@ -14,10 +14,12 @@ from capdsl.data.declarations import declarations
 from capdsl.data.study import Study
 from capdsl.data.tabulate import count_table
 from capdsl.errors import DataError, printable
+from capdsl.interrupts import held
 from capdsl.language.printer import format_number
 from capdsl.language.syntax import whole
 
 
+@held
 def write_file(path: Path, content: str | bytes, inputs: Iterable[Path] = ()) -> None:
     """Writes the whole file or nothing, and never over one of the `inputs`."""
     if any(path.exists() and source.exists() and path.samefile(source) for source in inputs):

@@ -14,6 +14,7 @@ from capdsl.engine.arithmetic import Indices, run
 from capdsl.engine.jit import kernel
 from capdsl.engine.model import Model
 from capdsl.errors import ModelError
+from capdsl.interrupts import held
 
 _TRIES = 1_000_000
 _NEGATIVE, _NEVER_SEEN = 1, 2
@@ -63,7 +64,8 @@ def sample(
     shared, own = code.rows[operations & ~code.individual], code.rows[code.individual]
     run(shared, 0, len(shared), values, np.empty((len(values), 2)), entrants.covariates, 0)
     counts = entrants.animals.astype(np.int64)
-    histories, hidden, fault = _draw(
+    # Numba crashes if it is interrupted while it unpacks a generator.
+    histories, hidden, fault = held(_draw)(
         rng, *chain.matrices(), plan, counts, template, own, values, entrants.covariates, sparseness
     )
     if fault:

@@ -14,8 +14,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import cloudpickle
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
+from capdsl.interrupts import heeded, held
 from capdsl.parallel import processes
 from capdsl.parallel.processes import Helper, Task
 
@@ -49,7 +50,7 @@ class _Raised(NamedTuple):
 
 def results(task: Task, items: Sequence[Any], jobs: int) -> Generator[Any, None, None]:
     # BLAS sums in an order that depends on its number of threads, and at these sizes it gains nothing from them.
-    with threadpool_limits(1):
+    with held(ThreadpoolController)().limit(limits=1):
         team = _Team(task, items, min(jobs, len(items)))
         try:
             for position in range(len(items)):
@@ -78,22 +79,27 @@ class _Team:
         return self.seconds / self.timed if self.timed else math.inf
 
     def result(self, position: int) -> Any:
-        while True:
-            with self.changed:
-                self.awaited = position
-                self.changed.notify_all()
-                if position in self.done:
-                    outcome = self.done.pop(position)
-                    break
-                mine = [heapq.heappop(self.returned)] if self.returned else self._take(1)
-                if not mine:
-                    # With a time limit, since on Windows Ctrl-C does not interrupt a wait.
-                    self.changed.wait(0.1)
-                    continue
-            self._work(mine[0])
-        if isinstance(outcome, _Raised):
-            raise outcome.error
-        return outcome
+        while not (ready := self._advance(position)):
+            pass
+        if isinstance(ready[0], _Raised):
+            raise ready[0].error
+        return ready[0]
+
+    @held
+    def _advance(self, position: int) -> list[Any]:
+        """The item's outcome if it is ready. Otherwise nothing, after one piece of work or a short wait."""
+        with self.changed:
+            self.awaited = position
+            self.changed.notify_all()
+            if position in self.done:
+                return [self.done.pop(position)]
+            mine = [heapq.heappop(self.returned)] if self.returned else self._take(1)
+            if not mine:
+                # With a time limit, since Ctrl-C is being held.
+                self.changed.wait(0.1)
+                return []
+        self._work(mine[0])
+        return []
 
     def _take(self, size: int) -> range:
         room = self.jobs * max(_AHEAD, 4 * batch_size(self.pace, len(self.items), self.jobs))
@@ -109,11 +115,8 @@ class _Team:
             alarm.start()
         began = time.perf_counter()
         try:
-            outcome = self.task(self.items[position])
+            outcome = heeded(self.task)(self.items[position])
         except Exception as error:
-            # Numba reports Ctrl-C as an error of its own.
-            if isinstance(error, SystemError) and _interrupted(error):
-                raise KeyboardInterrupt from None
             outcome = _Raised(error)
         finally:
             if alarm:
@@ -181,6 +184,7 @@ class _Team:
                 self.changed.wait()
         return range(0)
 
+    @held
     def dismiss(self) -> None:
         with self.changed:
             self.dismissed = True
@@ -191,7 +195,3 @@ class _Team:
             thread.join()
         for helper in self.helpers:
             helper.close()
-
-
-def _interrupted(error: BaseException | None) -> bool:
-    return error is not None and (isinstance(error, KeyboardInterrupt) or _interrupted(error.__cause__))
