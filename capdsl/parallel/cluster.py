@@ -19,6 +19,7 @@ from threadpoolctl import threadpool_limits
 
 import capdsl
 from capdsl.errors import CapdslError, FitError
+from capdsl.interrupts import heeded
 from capdsl.parallel.processes import Task
 from capdsl.parallel.sharing import batch_size
 
@@ -107,7 +108,7 @@ class _Run:
                 pending.append(self.client.submit(run, shared, sent, key=f"{key}-{taken}", priority=-taken))
                 taken = batch.stop
             try:
-                reply = pending[0].result(timeout=_LOOK_EVERY)
+                reply = heeded(pending[0].result)(timeout=_LOOK_EVERY)
             except TimeoutError:
                 continue
             except OSError:

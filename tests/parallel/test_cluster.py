@@ -1,11 +1,12 @@
 """A real Dask scheduler and two workers, all on the loopback interface."""
 
 import json
+import signal
 import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import pytest
 from support import MODELS, cli
@@ -79,6 +80,17 @@ def test_a_cluster_through_its_life(tmp_path, monkeypatch, caplog):
         assert [next(results), next(results)] == [0, 1]
         with pytest.raises(ModelError, match="item 2"):
             next(results)
+
+        def lose_ctrl_c(title, done, total):
+            told.append(done)
+            with suppress(KeyboardInterrupt):
+                signal.raise_signal(signal.SIGINT)
+
+        told = []
+        stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.default_int_handler))
+        with pytest.raises(KeyboardInterrupt):
+            power(problem, Workers(scheduler=address, progress=lose_ctrl_c), **settings)
+        assert told == [1]
 
         with monkeypatch.context() as patch, pytest.raises(CapdslError, match=r"Install capdsl 0\.0\.1 on each"):
             patch.setattr(capdsl, "__version__", "0.0.1")
